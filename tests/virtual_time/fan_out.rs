@@ -63,6 +63,21 @@ async fn a_slow_table_does_not_cost_the_call_its_answer() {
     scene.world.inject(Fault::Slow(SECOND * 3), usize::MAX, in_the_api(Op::PutItem));
     scene.tenant.post("/v1/events", order()).await.is(202);
     assert!(scene.tenant.all("/v1/deliveries?limit=100").await.len() < ENDPOINTS);
+    let all_came = scene.world.run_until(SECOND * 10, || scene.receiver.count() == ENDPOINTS).await;
+    assert!(all_came, "the rest waited for the sweep");
+    assert_each_is_reached_once(&scene).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_table_that_stalls_after_the_commit_does_not_cost_the_call_its_answer() {
+    let scene = wide().await;
+    let mut committed = false;
+    scene.world.intercept(move |call| {
+        let stalls = committed && [Op::PutItem, Op::GetItem].into_iter().any(|op| in_the_api(op)(call));
+        committed |= call.stage == Some(Stage::Commit);
+        stalls.then_some(Fault::Slow(MINUTE))
+    });
+    scene.tenant.post("/v1/events", order()).await.is(202);
     assert_each_is_reached_once(&scene).await;
 }
 

@@ -21,6 +21,9 @@ use crate::id::{EndpointId, ReplayId, TenantId};
 use crate::time::{DAY, Seconds, Time};
 use crate::vault::{Sealed, Secret, sha256};
 
+/// The most endpoints of one tenant, and so the widest fan-out.
+pub const MAX_ENDPOINTS: u32 = 2_000;
+
 named_enum! {
     /// Whether the payload is wrapped with its event's id, type and time, or sent alone.
     #[derive(Default)]

@@ -26,7 +26,7 @@ pub struct Task {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Work {
-    /// Write the deliveries of an event that has too many for one transaction.
+    /// Write the deliveries of an event that has too many for one transaction, or for its call.
     FanOut {
         event: EventKey,
         /// Each endpoint, with its policy's attempts.

@@ -15,7 +15,7 @@ use crate::engine::{backlog, records, tasks};
 use crate::error::{Error, Result};
 use crate::id::{EndpointId, ReplayId, TenantId};
 use crate::model::auth::{Auth, Grant};
-use crate::model::endpoint::{Endpoint, EndpointSecrets};
+use crate::model::endpoint::{Endpoint, EndpointSecrets, MAX_ENDPOINTS};
 use crate::model::naming;
 use crate::model::signing::SigningKey;
 use crate::model::task::Work;
@@ -23,8 +23,6 @@ use crate::model::tenant::Account;
 use crate::store::{Change, Listing, keys};
 use crate::time::Time;
 
-/// The most endpoints of one tenant, and so the widest fan-out.
-pub const MAX_ENDPOINTS: u32 = 2_000;
 /// How long a call spends ending an endpoint's waiting deliveries before it leaves the rest to the task queue.
 const INLINE_BACKLOG: Duration = Duration::from_secs(2);
 

@@ -20,6 +20,7 @@ use crate::model::journal::Plan;
 use crate::model::task::{Task, Work};
 use crate::queue::Outgoing;
 use crate::store::Change;
+use crate::time::Time;
 
 /// As many deliveries as fit in the event's transaction, beside its chunks, receipts and fences. Each tag takes the
 /// place of one.
@@ -30,8 +31,20 @@ struct Prepared {
     new_event: NewEvent,
     /// What is committed with the event either way, such as its chunks or its job.
     companions: Change,
-    plan: Option<Plan>,
     job_wakeups: Vec<Outgoing>,
+}
+
+impl Prepared {
+    /// What the journal must hold before the commit, and until when.
+    fn plan(&self) -> Option<(Plan, Time)> {
+        let NewEvent { event, targets, .. } = &self.new_event;
+        let plan = || Plan { tenant: event.tenant.clone(), event: event.key, targets: targets.clone() };
+        (!targets.is_empty()).then(|| (plan(), event.kept_until))
+    }
+
+    fn commit_of(&self, event: &Event) -> Change {
+        Change::default().create(event).and(self.companions.clone())
+    }
 }
 
 /// The answer to a call, and what starts the deliveries that it committed to.
@@ -78,17 +91,15 @@ pub(super) async fn commit_all(cx: &Context, new_events: Vec<Result<NewEvent>>) 
 fn prepare(cx: &Context, mut new_event: NewEvent) -> Prepared {
     let (job, job_wakeups) = fan_out::new_deliveries(cx, new_event.job.take());
     let companions = new_event.companions().and(job);
-    let (event, targets) = (&new_event.event, new_event.targets.clone());
-    let plan = (!targets.is_empty()).then(|| Plan { tenant: event.tenant.clone(), event: event.key, targets });
-    Prepared { new_event, companions, plan, job_wakeups }
+    Prepared { new_event, companions, job_wakeups }
 }
 
 async fn commit_side_by_side(cx: &Context, all: Vec<&Prepared>) -> HashMap<EventKey, Result<Committed>> {
-    let plans = all.iter().filter_map(|one| Some((one.plan.clone()?, one.new_event.event.kept_until))).collect();
+    let plans = all.iter().filter_map(|one| one.plan()).collect();
     let receipts = together(all.iter().map(|one| idempotency::reserve(cx, &one.new_event)));
     let (is_noted, reserved) = join(journal::note(cx, plans), receipts).await;
     let commits = all.iter().zip(reserved).map(|(one, is_reserved)| async move {
-        let is_ready = is_reserved && (is_noted || one.plan.is_none());
+        let is_ready = is_reserved && (is_noted || one.new_event.targets.is_empty());
         if is_ready && let Some(committed) = unless_overtaken(plainly(cx, one).await)? {
             return Ok(committed);
         }
@@ -98,12 +109,9 @@ async fn commit_side_by_side(cx: &Context, all: Vec<&Prepared>) -> HashMap<Event
 }
 
 async fn plainly(cx: &Context, prepared: &Prepared) -> Result<Committed> {
-    let event = &prepared.new_event.event;
-    cx.store.commit(Change::default().create(event).and(prepared.companions.clone())).await?;
-    let wakeups = match &prepared.plan {
-        Some(plan) => journal::carry_out(cx, event, plan).await,
-        None => Vec::new(),
-    };
+    let NewEvent { event, targets, .. } = &prepared.new_event;
+    cx.store.commit(prepared.commit_of(event)).await?;
+    let wakeups = journal::carry_out(cx, event, targets).await;
     Ok(Committed { accepted: prepared.new_event.first_answer(), wakeups, fan_out: None })
 }
 
@@ -126,8 +134,7 @@ async fn in_a_transaction(cx: &Context, prepared: &Prepared) -> Result<Committed
             Some(task) => (Change::default().put(task), Vec::new()),
             None => fan_out::first_deliveries(cx, &event, targets),
         };
-        let change = Change::default().create(&event).and(prepared.companions.clone());
-        cx.store.commit(change.and(receipts).and(deliveries)).await?;
+        cx.store.commit(prepared.commit_of(&event).and(receipts).and(deliveries)).await?;
         Ok(Committed { accepted: new_event.first_answer(), wakeups, fan_out })
     };
     cx.store.insist(commit).await

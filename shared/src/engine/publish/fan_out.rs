@@ -58,11 +58,12 @@ pub fn step_fan_out<'a>(cx: &'a Context, task: &'a Task) -> BoxFuture<'a, Result
     })
 }
 
-/// Writes those of a staged event's deliveries that are missing.
+/// Writes those of an event's deliveries that are missing.
 async fn fan_out(cx: &Context, tenant: &TenantId, event: EventKey, targets: &[(EndpointId, u32)]) -> Result<()> {
-    let Some(event) = cx.store.get(&keys::event(tenant, event)).await? else { return Ok(()) };
     // A few at a time, since a partition takes only so many writes a second.
     for groups in targets.chunks(4 * Change::LIMIT) {
+        // Read each time, so that a slow fan-out ends when its tenant is erased.
+        let Some(event) = cx.store.get(&keys::event(tenant, event)).await? else { return Ok(()) };
         let writes = groups.chunks(Change::LIMIT).map(|group| fan_out_group(cx, &event, group));
         together(writes).await.into_iter().collect::<Result<()>>()?;
     }

@@ -3,24 +3,30 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use tokio::time::timeout;
+
 use crate::engine::context::{Context, together};
-use crate::engine::records;
+use crate::engine::{records, tasks};
 use crate::error::{Error, Result};
 use crate::id::{DeliveryId, EndpointId};
 use crate::model::delivery::{Delivery, Wait};
+use crate::model::endpoint::MAX_ENDPOINTS;
 use crate::model::event::Event;
 use crate::model::journal::{Entry, Plan};
+use crate::model::task::Work;
 use crate::queue::Outgoing;
 use crate::store::{Change, Fetched, Freshness, Key, keys};
 use crate::time::Time;
 
 /// The most deliveries that a call writes one by one, which is as many as one event can have. A larger batch might not
 /// be through within its call.
-const MOST_PLANNED: usize = 2_000;
+const MOST_PLANNED: usize = MAX_ENDPOINTS as usize;
 /// The sweep reads an entry a minute after its stamp, and only once. The rest of that minute is for clocks that differ.
 const IN_TIME: Duration = Duration::from_secs(20);
-/// How long a call spends on one event's deliveries before it leaves the rest to the sweep or the task queue.
+/// How long a call spends on one event's deliveries before it leaves the rest to the task queue.
 pub(super) const INLINE: Duration = Duration::from_secs(10);
+/// How much longer it may take to store that task. A stalled table must not cost a committed event its answer.
+const HANDOVER: Duration = Duration::from_secs(8);
 
 /// Says whether the sweep is sure to come to these plans, each of which is given with its event's expiry.
 pub(super) async fn note(cx: &Context, planned: Vec<(Plan, Time)>) -> bool {
@@ -42,26 +48,37 @@ pub(super) async fn note(cx: &Context, planned: Vec<(Plan, Time)>) -> bool {
     together(entries.map(write)).await.into_iter().all(|is_noted| is_noted)
 }
 
-/// Writes the deliveries of an event that has just been committed, and gives their messages.
-pub(super) async fn carry_out(cx: &Context, event: &Event, plan: &Plan) -> Vec<Outgoing> {
+/// Writes the deliveries of an event that has just been committed, and gives the messages that must follow.
+pub(super) async fn carry_out(cx: &Context, event: &Event, targets: &[(EndpointId, u32)]) -> Vec<Outgoing> {
     let deadline = cx.now() + INLINE;
-    let write =
-        |target| async move { if cx.now() < deadline { create(cx, event, target, true).await } else { Ok(None) } };
-    let written = together(plan.targets.iter().copied().map(write)).await;
-    if written.iter().any(Result::is_err)
-        && cx.now() < deadline
-        && let Err(error) = make_up(cx, event, plan).await
-    {
+    let write = |target| async move {
+        if cx.now() < deadline { create(cx, event, target, true).await.map_err(|_| target) } else { Err(target) }
+    };
+    let written = together(targets.iter().copied().map(write)).await;
+    let left: Vec<_> = written.iter().filter_map(|result| result.as_ref().err().copied()).collect();
+    let mut wakeups: Vec<Outgoing> = written.into_iter().flatten().flatten().collect();
+    if left.is_empty() {
+        return wakeups;
+    }
+    let finished = if cx.now() < deadline {
+        make_up(cx, event, &left).await
+    } else {
+        let task = tasks::new_task(cx, &event.tenant, Work::FanOut { event: event.key, targets: left });
+        let handed =
+            timeout((deadline + HANDOVER).since(cx.now()), cx.store.commit(Change::default().put(&task))).await;
+        handed.unwrap_or_else(|late| Err(Error::aws("PutItem", &late))).map(|_| wakeups.push(task.wakeup()))
+    };
+    if let Err(error) = finished {
         tracing::warn!(%error, event_id = %event.key, "an event's deliveries are left to the sweep");
     }
-    written.into_iter().flatten().flatten().collect()
+    wakeups
 }
 
 /// Makes those of a stored event's planned deliveries that are missing, if it has an entry.
 pub(super) async fn finish(cx: &Context, event: &Event) -> Result<()> {
     let entries = cx.store.records::<Entry>(&keys::entry_of(event.key), None, 1).await?.items;
     match entries.iter().flat_map(|entry| &entry.plans).find(|plan| plan.event == event.key) {
-        Some(plan) => make_up(cx, event, plan).await,
+        Some(plan) => make_up(cx, event, &plan.targets).await,
         None => Ok(()),
     }
 }
@@ -94,7 +111,7 @@ async fn resolve_as_read(cx: &Context, plan: &Plan, known: &Fetched) -> Result<b
         return cx.store.commit(Change::default().remove(keys::entry(plan.event.0))).await.map(|_| false);
     }
     match known.get(&at)? {
-        Some(event) => make_up(cx, &event, plan).await.map(|()| true),
+        Some(event) => make_up(cx, &event, &plan.targets).await.map(|()| true),
         None => cx
             .store
             .commit(Change::default().fence(&plan.tenant, plan.event, cx.settings.retention.expiry(cx.now())))
@@ -103,9 +120,9 @@ async fn resolve_as_read(cx: &Context, plan: &Plan, known: &Fetched) -> Result<b
     }
 }
 
-async fn make_up(cx: &Context, event: &Event, plan: &Plan) -> Result<()> {
+async fn make_up(cx: &Context, event: &Event, targets: &[(EndpointId, u32)]) -> Result<()> {
     let make_up = || async {
-        let missing = missing(cx, event, &plan.targets).await?;
+        let missing = missing(cx, event, targets).await?;
         let written = together(missing.into_iter().map(|target| create(cx, event, target, false))).await;
         cx.wake(written.iter().flatten().flatten().cloned()).await;
         written.into_iter().try_for_each(|result| result.map(drop))
