@@ -68,6 +68,8 @@ fn conflict(key: &ReceiptKey) -> Error {
 
 fn id_taken() -> Error {
     Error::IdempotencyConflict(
-        "event_id: a stored event has this id, with other content or under another Idempotency-Key".into(),
+        "event_id: a stored event has this id, with other content, under another Idempotency-Key, or from another \
+        place in a batch with a key"
+            .into(),
     )
 }
