@@ -60,6 +60,11 @@ impl Error {
         Self::Invalid(format!("{field}: {problem}"))
     }
 
+    /// What DynamoDB means by an error's code, if it is that another writer got there first.
+    pub(crate) fn of_lost_race(code: &str) -> Option<Self> {
+        matches!(code, "ConditionalCheckFailedException" | "TransactionConflictException").then_some(Self::Contended)
+    }
+
     /// A failed call to AWS, with every cause behind it.
     pub(crate) fn aws(call: &str, error: &(dyn std::error::Error + 'static)) -> Self {
         Self::Unavailable(format!("{call} failed: {}", describe(error)))

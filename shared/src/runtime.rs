@@ -5,9 +5,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use aws_config::SdkConfig;
+use aws_config::environment::EnvironmentVariableCredentialsProvider;
 use aws_config::retry::RetryConfig;
 use aws_config::stalled_stream_protection::StalledStreamProtectionConfig;
 use aws_config::timeout::TimeoutConfig;
+use aws_credential_types::provider::ProvideCredentials;
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use tracing::Level;
@@ -25,7 +27,7 @@ use crate::queue::{QueueUrls, Sqs};
 use crate::rules::retention::Retention;
 use crate::time::{DAY, MINUTE, SystemClock, Time};
 use crate::transport::aws::AwsClient;
-use crate::transport::{Egress, HttpClient, SesClient, StackClient, SystemLookup};
+use crate::transport::{Egress, HttpClient, SesClient, Shortcut, Signer, StackClient, SystemLookup};
 use crate::vault::Secret;
 
 /// How long an instance goes on with the secrets that it has read.
@@ -69,16 +71,27 @@ impl Runtime {
                 .map(|from| Mailbox::parse("AlertFromAddress", &from))
                 .transpose()?,
         };
-        let sqs = aws_sdk_sqs::Client::new(&aws);
+        let (to_table, to_queues) = (Shortcut::default(), Shortcut::default());
+        let mut dynamodb = aws_sdk_dynamodb::config::Builder::from(&aws);
+        let mut sqs = aws_sdk_sqs::config::Builder::from(&aws);
+        // Credentials from anywhere else may expire, and then only the SDK could renew them.
+        if let Ok(credentials) = EnvironmentVariableCredentialsProvider::new().provide_credentials().await
+            && let Some(region) = aws.region()
+        {
+            let signer = |service| Signer { credentials: credentials.clone(), region: region.to_string(), service };
+            dynamodb = dynamodb.interceptor(to_table.guide(signer("dynamodb")));
+            sqs = sqs.interceptor(to_queues.guide(signer("sqs")));
+        }
+        let sqs = aws_sdk_sqs::Client::from_conf(sqs.build());
         let adapters = Adapters {
-            dynamodb: aws_sdk_dynamodb::Client::new(&aws),
-            queue: Arc::new(Sqs { client: sqs.clone(), urls }),
+            dynamodb: aws_sdk_dynamodb::Client::from_conf(dynamodb.build()),
+            queue: Arc::new(Sqs { client: sqs.clone(), urls }.with_shortcut(to_queues)),
             transport: Arc::new(HttpClient::new(egress()?, Arc::new(SystemLookup))?),
             ses: Arc::new(SesClient::new(&aws)),
             clock: Arc::new(SystemClock),
             chance: Chance::from_system(),
         };
-        let engine = Arc::new(Engine::new(settings, adapters).with_aws(aws_access(&aws)?));
+        let engine = Arc::new(Engine::new(settings, adapters).with_shortcut(to_table).with_aws(aws_access(&aws)?));
         let runtime = Self {
             stack: setting("STACK_NAME")?,
             keys_read_at: Mutex::new(engine.now()),

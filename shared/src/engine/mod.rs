@@ -39,6 +39,7 @@ pub use self::context::{Adapters, AwsAccess, Settings};
 pub use self::released_paths::*;
 use crate::model::delivery::Lane;
 use crate::time::Time;
+use crate::transport::Shortcut;
 use crate::vault::Vault;
 
 /// One function instance's view of the stack. All that matters is in the table; what it remembers
@@ -57,6 +58,13 @@ impl Engine {
     #[must_use]
     pub fn with_aws(mut self, aws: Option<AwsAccess>) -> Self {
         self.cx.aws = aws;
+        self
+    }
+
+    /// The same engine, with a way round its DynamoDB client for the most frequent calls.
+    #[must_use]
+    pub fn with_shortcut(mut self, shortcut: Shortcut) -> Self {
+        self.cx.store.shortcut = shortcut;
         self
     }
 

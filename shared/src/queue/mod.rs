@@ -1,6 +1,7 @@
 //! Queue messages, and the one interface through which the engine sends them.
 
 pub mod publishing;
+mod send_batch;
 mod sqs;
 
 use std::time::Duration;

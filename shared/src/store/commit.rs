@@ -1,65 +1,19 @@
 //! Sends writes to DynamoDB, and finds out what became of those whose reply was lost.
 
-use std::collections::HashMap;
-
-use aws_sdk_dynamodb::error::{BuildError, ProvideErrorMetadata, SdkError};
+use aws_sdk_dynamodb::error::{BuildError, SdkError};
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{
-    AttributeValue, ConditionCheck, Delete, DeleteRequest, Put, ReturnValue, TransactWriteItem, Update, WriteRequest,
+    ConditionCheck, Delete, DeleteRequest, Put, ReturnValue, TransactWriteItem, Update, WriteRequest,
 };
 use futures::future::BoxFuture;
 
-use super::Store;
 use super::change::{Action, Change, Expect, Write};
-use super::item::{EXPIRES, FENCE, Item, REVISION, REVISION_BYTES, VERSION, number, number_of, text, text_of};
+use super::expressions::Expressions;
+use super::item::{REVISION, REVISION_BYTES, number_of, text, text_of};
 use super::keys::Key;
+use super::{Store, outcome};
 use crate::error::{Error, Result};
-use crate::model::FIRST_FORMAT;
 use crate::time::Time;
-
-/// A write's expressions, with the names and values that they stand on.
-#[derive(Default)]
-struct Expressions {
-    condition: Option<String>,
-    update: String,
-    names: Option<HashMap<String, String>>,
-    values: Option<Item>,
-}
-
-impl Expressions {
-    fn of(write: &Write, revision: &str, now: Time) -> Self {
-        let mut all = Self::default();
-        all.condition = match &write.expect {
-            Expect::Anything => None,
-            Expect::Absent => Some(all.absent(now)),
-            Expect::Unused => Some(format!("{} OR attribute_exists({FENCE})", all.absent(now))),
-            Expect::Revision(expected) => Some(all.term(REVISION, "=", text(expected))),
-            Expect::TenantBelow(limit) => {
-                let live = all.term("deleted", "=", AttributeValue::Bool(false));
-                Some(format!("{live} AND {}", all.term("endpoint_count", "<", number(limit))))
-            }
-        };
-        if let Action::Add { amounts, expires } = &write.action {
-            let mut sets = vec![all.term(REVISION, "=", text(revision)), all.term(VERSION, "=", number(FIRST_FORMAT))];
-            sets.extend(expires.map(|at| all.term(EXPIRES, "=", number(at.seconds()))));
-            let adds: Vec<String> = amounts.iter().map(|(name, by)| all.term(name, "", number(by))).collect();
-            all.update = format!("SET {} ADD {}", sets.join(", "), adds.join(", "));
-        }
-        all
-    }
-
-    fn absent(&mut self, now: Time) -> String {
-        format!("attribute_not_exists(pk) OR {}", self.term(EXPIRES, "<=", number(now.seconds())))
-    }
-
-    fn term(&mut self, name: &str, operator: &str, value: AttributeValue) -> String {
-        let values = self.values.get_or_insert_default();
-        let n = values.len();
-        values.insert(format!(":v{n}"), value);
-        self.names.get_or_insert_default().insert(format!("#n{n}"), name.to_owned());
-        format!("#n{n} {operator} :v{n}")
-    }
-}
 
 /// The SDK's builders share these setters but no trait.
 macro_rules! guarded {
@@ -113,20 +67,17 @@ impl Store {
 
     async fn write_one(&self, write: Write, revision: &str) -> Result<()> {
         let all = Expressions::of(&write, revision, self.clock.now());
-        let (client, key) = (&self.client, Some(write.key.to_item()));
+        let (client, key) = (&self.client, || Some(write.key.to_item()));
         match write.action {
-            Action::Put(item) => {
-                outcome("PutItem", guarded!(client.put_item(), &self.table, all).set_item(Some(item)).send().await)
-                    .map(drop)
-            }
+            Action::Put(item) => self.put_item(item, all).await,
             Action::Add { .. } => {
                 let update =
-                    guarded!(client.update_item(), &self.table, all).set_key(key).update_expression(all.update);
-                outcome("UpdateItem", update.send().await).map(drop)
+                    guarded!(client.update_item(), &self.table, all).set_key(key()).update_expression(all.update);
+                outcome("UpdateItem", Box::pin(update.send()).await).map(drop)
             }
             Action::Delete => {
-                outcome("DeleteItem", guarded!(client.delete_item(), &self.table, all).set_key(key).send().await)
-                    .map(drop)
+                let delete = guarded!(client.delete_item(), &self.table, all).set_key(key());
+                outcome("DeleteItem", Box::pin(delete.send()).await).map(drop)
             }
             Action::Check => Err(Error::Unreadable("a check needs a transaction".into())),
         }
@@ -208,14 +159,4 @@ impl Store {
         self.pause(round).await;
         Ok(())
     }
-}
-
-pub(super) fn outcome<T, E>(call: &str, result: Result<T, SdkError<E>>) -> Result<T>
-where
-    E: ProvideErrorMetadata + std::error::Error + 'static,
-{
-    result.map_err(|error| match error.code() {
-        Some("ConditionalCheckFailedException" | "TransactionConflictException") => Error::Contended,
-        _ => Error::aws(call, &error),
-    })
 }

@@ -7,6 +7,8 @@
 mod change;
 mod commit;
 mod counters;
+mod expressions;
+mod frequent;
 mod item;
 pub mod keys;
 mod read;
@@ -16,6 +18,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::error::{ProvideErrorMetadata, SdkError};
 pub use change::Change;
 pub use counters::Counts;
 pub use item::Stored;
@@ -27,10 +30,12 @@ pub use walk::{Listing, Page};
 use crate::chance::Chance;
 use crate::error::{Error, Result};
 use crate::time::Clock;
+use crate::transport::Shortcut;
 
 /// The table.
 pub struct Store {
     client: Client,
+    pub(crate) shortcut: Shortcut,
     table: String,
     clock: Arc<dyn Clock>,
     chance: Arc<Chance>,
@@ -39,7 +44,7 @@ pub struct Store {
 impl Store {
     /// The table of this name, through `client`.
     pub fn new(client: Client, table: String, clock: Arc<dyn Clock>, chance: Arc<Chance>) -> Self {
-        Self { client, table, clock, chance }
+        Self { client, shortcut: Shortcut::default(), table, clock, chance }
     }
 
     /// Runs `step` again, after a short random pause, for as long as it loses races. The step must read
@@ -88,4 +93,11 @@ impl Store {
         let revision = self.commit(Change::default().create(&item).and(also)).await?;
         Ok(Stored::new(item, revision))
     }
+}
+
+fn outcome<T, E>(call: &str, result: Result<T, SdkError<E>>) -> Result<T>
+where
+    E: ProvideErrorMetadata + std::error::Error + 'static,
+{
+    result.map_err(|error| error.code().and_then(Error::of_lost_race).unwrap_or_else(|| Error::aws(call, &error)))
 }

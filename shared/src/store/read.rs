@@ -6,10 +6,9 @@ use aws_sdk_dynamodb::operation::batch_get_item::BatchGetItemOutput;
 use aws_sdk_dynamodb::types::KeysAndAttributes;
 use futures::future::{BoxFuture, try_join_all};
 
-use super::Store;
-use super::commit::outcome;
 use super::item::{Item, Stored, decode, has_expired, is_live};
 use super::keys::{At, Key, Record};
+use super::{Store, outcome};
 use crate::error::{Error, Result};
 use crate::model::event::Event;
 
@@ -78,11 +77,6 @@ impl Store {
         let found = batches.into_iter().flatten().filter(|item| !has_expired(item, now));
         let (items, fences) = found.map(|item| (Key::of(&item), item)).partition(|(_, item)| is_live(item, now));
         Ok(Fetched { items, fences })
-    }
-
-    pub(super) fn get_item(&self, key: &Key) -> BoxFuture<'_, Result<Option<Item>>> {
-        let request = self.client.get_item().table_name(&self.table).set_key(Some(key.to_item())).consistent_read(true);
-        Box::pin(async { Ok(outcome("GetItem", request.send().await)?.item) })
     }
 
     fn get_items(&self, wanted: KeysAndAttributes) -> BoxFuture<'_, Result<BatchGetItemOutput>> {

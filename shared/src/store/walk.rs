@@ -7,11 +7,10 @@ use aws_sdk_dynamodb::operation::query::builders::QueryFluentBuilder;
 use aws_sdk_dynamodb::types::Select;
 use futures::future::{BoxFuture, try_join_all};
 
-use super::Store;
-use super::commit::outcome;
 use super::item::{Stored, decode, is_live, text, text_of};
 use super::keys::{Key, Partition, Record, Row, Walk};
 use super::read::Freshness;
+use super::{Store, outcome};
 use crate::error::Result;
 
 /// A stretch of a range.

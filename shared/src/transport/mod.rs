@@ -11,6 +11,7 @@ mod http2;
 mod pool;
 mod proxy;
 mod resolver;
+mod shortcut;
 mod stack_client;
 mod stream;
 #[cfg(test)]
@@ -24,6 +25,8 @@ use bytes::Bytes;
 pub use client::{Egress, HttpClient};
 use http::{HeaderMap, Method};
 pub use resolver::{Lookup, SystemLookup};
+pub(crate) use shortcut::Call;
+pub use shortcut::{Shortcut, Signer};
 pub use stack_client::{SesClient, StackClient};
 use url::Url;
 

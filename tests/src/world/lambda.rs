@@ -94,8 +94,9 @@ impl Lambda {
             park_after: config.park_after,
             alert_from: None,
         };
+        let (dynamodb, shortcut) = dynamodb::client(link.clone());
         let adapters = Adapters {
-            dynamodb: dynamodb::client(link.clone()),
+            dynamodb,
             queue: link.clone(),
             transport: link.clone(),
             ses: link.clone(),
@@ -110,7 +111,7 @@ impl Lambda {
             sts: link.clone(),
             transport: link.clone(),
         });
-        let engine = Arc::new(Engine::new(settings, adapters).with_aws(aws));
+        let engine = Arc::new(Engine::new(settings, adapters).with_shortcut(shortcut).with_aws(aws));
         engine.vault().load(&ENCRYPTION_KEY.into()).expect("a usable key");
         Instance { link, engine, router: OnceLock::new(), metrics: Mutex::default() }
     }

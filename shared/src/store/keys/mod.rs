@@ -30,7 +30,8 @@ use crate::model::FIRST_FORMAT;
 use crate::model::rollup::Grain;
 use crate::time::{Time, Window};
 
-const SHARDS: u32 = 8;
+/// How many partitions the journal has, and each kind of a tenant's traffic.
+pub const SHARDS: u32 = 8;
 /// The index of open work is shared by all tenants and takes several writes for a delivery, so it has more.
 const OPEN_SHARDS: u32 = 16;
 /// Sorts after every character that a key holds.

@@ -6,6 +6,7 @@ mod proxy;
 mod redirects;
 mod replies;
 mod server;
+mod shortcut;
 mod tls;
 
 use std::io;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use aws_sdk_dynamodb::config::retry::{RetryConfig, RetryPartition};
 use aws_sdk_dynamodb::config::timeout::TimeoutConfig;
-use aws_sdk_dynamodb::config::{BehaviorVersion, Region, StalledStreamProtectionConfig};
+use aws_sdk_dynamodb::config::{BehaviorVersion, Credentials, Region, StalledStreamProtectionConfig};
 use aws_sdk_dynamodb::{Client, Config};
 use aws_smithy_runtime_api::client::auth::AuthSchemeId;
 use aws_smithy_runtime_api::client::http::{HttpConnector, HttpConnectorFuture, SharedHttpConnector, http_client_fn};
@@ -18,14 +18,16 @@ use aws_smithy_types::body::SdkBody;
 use dynoxide::DynoxideError;
 use dynoxide::errors::CancellationReason;
 use reknock::time::Time;
+use reknock::transport::{Shortcut, Signer};
 use serde_json::json;
 
 use self::operation::Operation;
 use super::cloud::{Link, State};
 use super::fault::{Fault, Function, Op};
 
-/// A client with the timeouts and retries that the functions have.
-pub(super) fn client(link: Arc<Link>) -> Client {
+/// A client with the timeouts and retries that the functions have, and the shortcut round it.
+pub(super) fn client(link: Arc<Link>) -> (Client, Shortcut) {
+    let (shortcut, credentials) = (Shortcut::default(), Credentials::new("unread", "unread", None, None, "world"));
     let timeouts = TimeoutConfig::builder()
         .operation_attempt_timeout(Duration::from_secs(4))
         .operation_timeout(Duration::from_secs(9));
@@ -34,6 +36,7 @@ pub(super) fn client(link: Arc<Link>) -> Client {
         .behavior_version(BehaviorVersion::latest())
         .region(Region::from_static("us-east-1"))
         .endpoint_url("http://dynamodb.invalid")
+        .interceptor(shortcut.guide(Signer { credentials, region: "us-east-1".into(), service: "dynamodb" }))
         .allow_no_auth()
         .auth_scheme_preference([AuthSchemeId::from("noAuth")])
         .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
@@ -42,7 +45,7 @@ pub(super) fn client(link: Arc<Link>) -> Client {
         // By default every client in the process would draw on one retry budget.
         .retry_partition(RetryPartition::custom("instance").build())
         .http_client(http_client_fn(move |_, _| connector.clone()));
-    Client::from_conf(config.build())
+    (Client::from_conf(config.build()), shortcut)
 }
 
 struct Connection(Arc<Link>);
