@@ -35,6 +35,12 @@ pub fn logs_invocations(function: Function) -> bool {
         .any(|line| line.contains("SystemLogLevel: WARN"))
 }
 
+/// The value of an environment variable that is the same in every function and stack.
+pub fn constant(name: &str) -> &'static str {
+    let value = section("Globals").into_iter().find_map(|line| line.trim().strip_prefix(name)?.strip_prefix(": "));
+    value.expect("a variable in template.yaml's Globals").trim_matches('"')
+}
+
 /// How many resources or triggers have this `Type`.
 pub fn count(kind: &str) -> f64 {
     section("Resources").iter().filter(|line| line.trim().strip_prefix("Type: ") == Some(kind)).count() as f64

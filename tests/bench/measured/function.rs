@@ -152,7 +152,7 @@ fn environment(function: Function, services: &Services, runtime_api: &Server) ->
         ("RETENTION_DAYS", "30"),
         ("PARK_AFTER_SECONDS", "900"),
         ("ALLOWED_PRIVATE_NETWORKS", "127.0.0.1/32"),
-        ("MIMALLOC_PURGE_DELAY", "0"),
+        ("MIMALLOC_PURGE_DELAY", template::constant("MIMALLOC_PURGE_DELAY")),
     ];
     let varying = [
         ("AWS_LAMBDA_RUNTIME_API", runtime_api.address.to_string()),

@@ -14,9 +14,6 @@ use xtask::stack::{Edit, Env, Options, Stack};
 use super::state_dir;
 use crate::client::{Api, Fields, Http, Tenant};
 
-/// As `docs/storage.md` gives it.
-const JOURNAL_SHARDS: u32 = 8;
-
 /// A deployed template that no other test uses. It stops when dropped.
 pub struct OwnStack {
     // Fields drop in this order: the stack stops before its folder goes and the next one starts.
@@ -71,7 +68,7 @@ impl OwnStack {
     async fn has_unread_journal(&self) -> bool {
         let bookmark = self.table("GetItem", json!({"Key": {"pk": {"S": "journal"}, "sk": {"S": "bookmark"}}})).await;
         let through = bookmark["Item"]["through"]["S"].as_str().unwrap_or("0");
-        for shard in 0..JOURNAL_SHARDS {
+        for shard in 0..reknock::store::keys::SHARDS {
             let unread = json!({
                 "KeyConditionExpression": "pk = :shard AND sk > :through", "Limit": 1,
                 "ExpressionAttributeValues": {":shard": {"S": format!("journal#{shard}")}, ":through": {"S": through}},
