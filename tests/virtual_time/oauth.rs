@@ -166,6 +166,19 @@ async fn an_instance_that_dies_before_it_asks_for_a_token_holds_nobody_up_for_go
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_401_that_waits_for_a_dead_instances_renewal_is_a_timeout() {
+    let (scene, _) = authorised(Config { workers: 2, batch_size: 1, ..Config::default() }, |_| Answer::OK).await;
+    deliver_first_time(&scene, 1).await;
+    scene.receiver.answer(Answer::status(401).after(SECOND));
+    scene.world.inject(Fault::CrashBefore, 1, |call| call.op == Op::Send && call.delivery.is_none());
+    let ended = deliver(&scene, 2).await;
+    let attempts = ended.iter().flat_map(|delivery| delivery.list("attempt_history"));
+    let timeouts: Vec<_> = attempts.filter(|attempt| attempt["error_kind"] == "timeout").collect();
+    assert_eq!(timeouts.len(), 1, "{ended:?}");
+    timeouts[0].has(json!({"attempt": 1, "error": "another attempt was still renewing the access token"}));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_revoked_grant_alerts_once_and_clears_when_the_server_relents() {
     let (scene, tokens) = authorised(Config { batch_size: 1, ..Config::default() }, |_| Answer::OK).await;
     let shown = async || scene.tenant.get(&scene.endpoint.path).await.text().contains("invalid_grant");

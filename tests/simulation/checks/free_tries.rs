@@ -29,6 +29,7 @@ impl Case<'_> {
         let is_shed = match request.status() {
             Some(429) => return Some(Excuse::NotNow),
             Some(503) if request.answer.retry_after.is_some() => return Some(Excuse::NotNow),
+            Some(401) => self.timed_out_for_a_token(request),
             Some(status) => (502..=504).contains(&status),
             None => request.at + request.answer.takes > request.until,
         };
@@ -36,6 +37,12 @@ impl Case<'_> {
         let may_be_probe = role.has_default_breaker();
         (is_shed && (may_be_probe || self.took_any(request.at - MINUTE, request.until + MINUTE)))
             .then_some(Excuse::Shed)
+    }
+
+    /// A first 401 gets a second request, unless the attempt runs out of time while another instance renews the token.
+    fn timed_out_for_a_token(&self, request: &Arrival) -> bool {
+        let attempt = |one: &Arrival| (one.delivery_id.clone(), one.attempt, one.invocation);
+        self.member.receiver.arrivals().iter().filter(|one| attempt(one) == attempt(request)).count() == 1
     }
 
     /// The most attempts that it can have spent. "Not now" is sure to be free within its first run's span.
