@@ -170,7 +170,7 @@ async fn a_401_that_waits_for_a_dead_instances_renewal_is_a_timeout() {
     let (scene, _) = authorised(Config { workers: 2, batch_size: 1, ..Config::default() }, |_| Answer::OK).await;
     deliver_first_time(&scene, 1).await;
     scene.receiver.answer(Answer::status(401).after(SECOND));
-    scene.world.inject(Fault::CrashBefore, 1, |call| call.op == Op::Send && call.delivery.is_none());
+    scene.world.inject(Fault::CrashBefore, 1, |call| call.op == Op::Send && call.delivery.as_deref() == Some(""));
     let ended = deliver(&scene, 2).await;
     let attempts = ended.iter().flat_map(|delivery| delivery.list("attempt_history"));
     let timeouts: Vec<_> = attempts.filter(|attempt| attempt["error_kind"] == "timeout").collect();
