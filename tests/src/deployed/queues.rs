@@ -12,7 +12,7 @@ use xtask::aws::Aws;
 
 use super::{aws, env, output};
 use crate::client::{Api, Fields, Http};
-use crate::wait::eventually;
+use crate::wait::{PATIENCE, eventually, within};
 
 /// The output that names the live queue.
 pub const LIVE: &str = "LiveQueueUrl";
@@ -39,7 +39,8 @@ fn children(object: &Value) -> impl Iterator<Item = &Value> {
 
 /// Waits until `queue` has no message about `id`.
 pub async fn drained_of(queue: &str, id: &str) {
-    eventually("the queue to be rid of the message", async || {
+    // A task keeps its message for as long as its function may run, which is twice the usual wait.
+    within(PATIENCE * 3, "the queue to be rid of the message", async || {
         let messages = messages_about(queue, id).await;
         if messages.is_empty() { Ok(()) } else { Err(format!("{messages:?}")) }
     })
