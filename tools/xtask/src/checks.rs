@@ -89,21 +89,28 @@ pub async fn test(args: TestArgs) -> Result<()> {
         }
         command
     };
+    let other_languages = async {
+        let (filter, mut passed) = (args.filter.as_deref(), true);
+        if in_sdks {
+            passed &= node::tests(node::SDK_TESTS, Some(&state), filter).await?;
+            passed &= go::tests(Some(&state), filter).await?;
+        }
+        if in_svix {
+            passed &= svix::tests(&state).await?;
+        }
+        if in_browser {
+            passed &= node::tests(node::BROWSER_TESTS, Some(&state), filter).await?;
+        }
+        Ok(passed)
+    };
     if everything {
-        passed &= rust_suites::all(cargo_test).await?;
-    } else if in_rust {
-        let targets: Vec<_> = binaries.into_iter().flat_map(|name| ["--test", name]).collect();
-        passed &= cargo_test(&targets).status().await.context("cannot run cargo")?.success();
-    }
-    if in_browser {
-        passed &= node::tests(node::BROWSER_TESTS, Some(&state), args.filter.as_deref()).await?;
-    }
-    if in_sdks {
-        passed &= node::tests(node::SDK_TESTS, Some(&state), args.filter.as_deref()).await?;
-        passed &= go::tests(Some(&state), args.filter.as_deref()).await?;
-    }
-    if in_svix {
-        passed &= svix::tests(&state).await?;
+        passed &= rust_suites::all(cargo_test, other_languages).await?;
+    } else {
+        if in_rust {
+            let targets: Vec<_> = binaries.into_iter().flat_map(|name| ["--test", name]).collect();
+            passed &= cargo_test(&targets).status().await.context("cannot run cargo")?.success();
+        }
+        passed &= other_languages.await?;
     }
 
     if !passed {

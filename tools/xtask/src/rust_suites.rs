@@ -7,29 +7,42 @@ use serde_json::Value;
 use tokio::process::Command;
 use xtask::workspace;
 
-/// Tells whether all passed. `cargo_test` makes the command for a choice of targets.
-pub async fn all(cargo_test: impl Fn(&[&str]) -> Command) -> Result<bool> {
-    let mut passed = beside(cargo_test(&["--test", "cli"]), cargo_test(&["--lib", "--bins"])).await?;
+/// Has Cargo start the tests at the lowest priority, so that they take only the time that others leave.
+const NICELY: &str = "--config=target.'cfg(unix)'.runner=['nice', '-n', '19']";
 
+/// Tells whether all passed. `cargo_test` makes the command for a choice of targets, and `other_languages` runs while
+/// the endurance tests wait for stacks of their own.
+pub async fn all(
+    cargo_test: impl Fn(&[&str]) -> Command,
+    other_languages: impl Future<Output = Result<bool>>,
+) -> Result<bool> {
+    // A build in the middle would hold up tests that have time limits.
+    ensure!(passes(cargo_test(&["--no-run"])).await?, "the tests did not build");
     let names = integration_tests()?;
     let others = names.iter().map(String::as_str).filter(|name| !["cli", "endurance", "virtual_time"].contains(name));
     let others: Vec<_> = others.flat_map(|name| ["--test", name]).collect();
-    for targets in [others.as_slice(), &["--doc"]] {
-        passed &= cargo_test(targets).status().await.context("cannot run cargo")?.success();
-    }
 
-    let mut virtual_time = cargo_test(&["--test", "virtual_time"]);
-    let spare_cores = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
-    virtual_time.env("RUST_TEST_THREADS", spare_cores.to_string());
-    Ok(beside(cargo_test(&["--test", "endurance"]), virtual_time).await? && passed)
+    let in_turn = async {
+        let mut passed = beside(passes(cargo_test(&["--test", "cli"])), cargo_test(&["--lib", "--bins"])).await?;
+        for targets in [others.as_slice(), &["--doc"]] {
+            passed &= passes(cargo_test(targets)).await?;
+        }
+        Ok(beside(other_languages, cargo_test(&["--test", "endurance"])).await? && passed)
+    };
+    beside(in_turn, cargo_test(&[NICELY, "--test", "virtual_time"])).await
 }
 
-/// Runs tests that only compute during others' waits for a stack, and prints their results afterwards.
-async fn beside(mut waits: Command, mut computes: Command) -> Result<bool> {
-    let (waited, computed) = tokio::try_join!(waits.status(), computes.output()).context("cannot run cargo")?;
-    std::io::stderr().write_all(&computed.stderr)?;
-    std::io::stdout().write_all(&computed.stdout)?;
-    Ok(waited.success() && computed.status.success())
+async fn passes(mut tests: Command) -> Result<bool> {
+    Ok(tests.status().await.context("cannot run cargo")?.success())
+}
+
+/// Runs `behind` at the same time as `shown`, and prints its results afterwards.
+async fn beside(shown: impl Future<Output = Result<bool>>, mut behind: Command) -> Result<bool> {
+    let behind = async { behind.kill_on_drop(true).output().await.context("cannot run cargo") };
+    let (passed, behind) = tokio::try_join!(shown, behind)?;
+    std::io::stderr().write_all(&behind.stderr)?;
+    std::io::stdout().write_all(&behind.stdout)?;
+    Ok(passed && behind.status.success())
 }
 
 /// Cargo is asked, so that a new test binary cannot be left out.
